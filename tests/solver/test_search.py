@@ -54,6 +54,8 @@ def random_task(seed):
     for index in range(5):
         factors = random.uniform(-3, 3, 10) * (random.random(10) < 0.6)
         factors[4 + index] = 1
+        if index > 1 and seed % 2:
+            factors[6:8] = random.choice([-1, 1]) * np.array([1, -random.uniform(0.5, 2)])
         body, level = (
             sum(f * v for f, v in zip(factors.tolist(), every, strict=True)),
             float(factors @ inside),
@@ -70,6 +72,24 @@ def test_no_cut_removes_the_optimum_of_a_random_program():
         solution = solve(task)
         assert_kept(task)
         assert (solution.objective, solution.bound) == pytest.approx((exact, exact), abs=3e-4), seed
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_exclusion_in_an_inequality_is_settled_without_a_search(sign, monkeypatch):
+    """A car may feed the house but not the grid, while the battery beside it may sell."""
+    m, slots = pyo.ConcreteModel(), range(12)
+    m.car, m.battery, m.gap = (pyo.Var(slots, bounds=(0, most)) for most in (4, 4, 3))
+    m.rule = pyo.ConstraintList()
+    for t in slots:
+        beyond = m.car[t] - m.gap[t] - (1 - m.battery[t])
+        m.rule.add(beyond <= 0 if sign > 0 else -beyond >= 0)
+    m.held = pyo.Constraint(expr=sum(m.battery.values()) <= 24)
+    m.cost = pyo.Objective(expr=-sum(m.car.values()) - sum(m.battery.values()))
+    task = Task(m, list(zip(m.gap.values(), m.car.values(), strict=True)))
+    monkeypatch.setattr("hemsd.planning.solver.search.branch", None)
+    solution = solve(task)
+    assert_kept(task)
+    assert (solution.objective, solution.bound) == pytest.approx((-30, -30))
 
 
 def test_the_same_task_gives_the_same_values():

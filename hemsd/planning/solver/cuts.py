@@ -94,13 +94,17 @@ class Separator:
         return Rows.at_most(pairs, 1 / self.upper[pairs], np.ones(len(pairs)))
 
     def _envelopes(self, x: Floats, pairs: Indices) -> Rows | None:
-        """Where a row sets `a - b` to R and only one of them may be positive, `a` is max(R, 0).
+        """Where a row holds `a - b` to R at most, and only one of them may be positive, `a` <= max(R, 0).
 
         So `a` lies under the concave envelope of max(R, 0) on the box of R's variables. That function is
         supermodular, and the envelope's facet at a point comes from sorting the point's coordinates.
         """
         rows = self._equations
         one, other, _ = _meetings(rows, pairs, len(x))
+        # An inequality bounds only the side that it holds down.
+        side = np.where(rows.value > 0, rows.upper[rows.row], rows.lower[rows.row])
+        turned = np.isinf(side[one])
+        one, other = np.where(turned, other, one), np.where(turned, one, other)
         if not len(one):
             return None
         chosen, own = rows.row[one], rows.column[one][:, None]
@@ -112,7 +116,7 @@ class Separator:
         origin = np.where(weight > 0, low, high)
         span = np.abs(weight) * (high - low)
         share = weight * (x[column] - origin) / np.maximum(span, 1e-12)
-        least = rows.upper[chosen] / rows.value[one] + (weight * origin).sum(axis=1)
+        least = side[one] / rows.value[one] + (weight * origin).sum(axis=1)
         order = np.argsort(-share, axis=1, kind="stable")
         reached = np.empty_like(span)
         np.put_along_axis(reached, order, np.take_along_axis(span, order, axis=1).cumsum(axis=1), axis=1)
@@ -130,7 +134,9 @@ class Separator:
         A payment on the meter's net flow so comes to rest on the devices, whose bounds say more.
         """
         rows = self.program.rows
-        one, other, pair = _meetings(rows, self.program.pairs, len(self.lower))
+        met = _meetings(rows, self.program.pairs, len(self.lower))
+        in_equation = (rows.lower == rows.upper)[rows.row[met[0]]]
+        one, other, pair = (each[in_equation] for each in met)
         ratio = rows.value[one] / rows.value[other]
         order = np.lexsort((ratio, pair))
         derived = []
@@ -152,8 +158,10 @@ class Separator:
 
 
 def _meetings(rows: Rows, pairs: Indices, columns: int) -> tuple[Indices, Indices, Indices]:
-    """Where a pair stands in one equation with opposite signs: its two entries, and the pair's number."""
-    usable = ((np.diff(rows.start) <= WIDEST_ROW) & (rows.lower == rows.upper))[rows.row]
+    """Where a pair stands in one row with opposite signs: its two entries, and the pair's number."""
+    usable = ((np.diff(rows.start) <= WIDEST_ROW) & (np.isfinite(rows.lower) | np.isfinite(rows.upper)))[
+        rows.row
+    ]
     entries, keys = [], []
     for side in pairs.T:
         pair_of = np.full(columns, -1)
