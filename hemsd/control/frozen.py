@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, field
 
+from hemsd.core.times import HOUR
+
 _METER_S = 600.0
 _METER_KW = 1.0
 # A battery that follows the house holds the meter here.
 _BALANCED_KW = 0.05
 _CHARGE_PCT = 15.0
 _IDLE_KW = 0.2
+# Wide, since the top of a tank stays as it is while the bottom is heated.
+_TEMPERATURE_S, _TEMPERATURE_K = 6 * HOUR, 8.0
 
 
 @dataclass
@@ -49,3 +53,31 @@ class ChargeWatch:
                 self.frozen.add(name)
                 return min(max(soc_pct + unseen_pct, 0.0), 100.0)
         return soc_pct
+
+
+@dataclass
+class _Repeated:
+    temp_c: float
+    since: float
+    unseen_k: float = 0.0
+    least_k: float = 0.0
+    most_k: float = 0.0
+
+
+@dataclass
+class TemperatureWatch:
+    frozen: set[str] = field(default_factory=set)
+    _repeated: dict[str, _Repeated] = field(default_factory=dict)
+
+    def believes(self, name: str, temp_c: float, estimate_c: float | None, now: float) -> bool:
+        """False once a reading has stood for hours in which the model ranged far."""
+        last = self._repeated.get(name)
+        if last is None or temp_c != last.temp_c:
+            self._repeated[name] = _Repeated(temp_c, now)
+            self.frozen.discard(name)
+        elif estimate_c is not None:
+            last.unseen_k += estimate_c - temp_c
+            last.least_k, last.most_k = min(last.least_k, last.unseen_k), max(last.most_k, last.unseen_k)
+            if now - last.since >= _TEMPERATURE_S and last.most_k - last.least_k > _TEMPERATURE_K:
+                self.frozen.add(name)
+        return name not in self.frozen

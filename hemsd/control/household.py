@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from hemsd.control.frozen import ChargeWatch
+from hemsd.control.frozen import ChargeWatch, TemperatureWatch
 from hemsd.control.history import History, Row
 from hemsd.control.memory import Memory
 from hemsd.control.plausibility import check_plausible
@@ -42,7 +42,7 @@ class Household:
     ) -> None:
         self.home, self.memory, self.history, self._value = home, memory, history, value
         self.senses = Senses([name for name, device in home.devices.items() if device.controlled], settings)
-        self.charge_watch = ChargeWatch()
+        self.charge_watch, self.temperature_watch = ChargeWatch(), TemperatureWatch()
         self.settlement = Settlement(home.site.zone)
         self.states = {name: self._restored(name) for name in home.devices}
         self.energy_kwh = dict.fromkeys([*home.devices, GRID], 0.0)
@@ -119,16 +119,25 @@ class Household:
         if power_kw is None and "on" in fields and before.power_kw is None:
             power_kw = device.rated_kw * fields["on"]
         self.senses.hear(name, power_kw, now)
-        if "soc_pct" in fields and not self._stepped:
-            estimate_pct, flow_kw = (
-                getattr(before, "soc_pct", None),
-                self.senses.reported_kw(name, now) or 0.0,
-            )
-            fields["soc_pct"] = self.charge_watch.believed_pct(name, fields["soc_pct"], estimate_pct, flow_kw)
-        self.states[name] = device.observe(before, fields, self.moment(now, span_s))
+        lost = not self._stepped and self._distrust(name, fields, now)
+        self.states[name] = device.observe(self.states[name], fields, self.moment(now, span_s))
         if self._stepped:
             self.present |= self._measured(name, self.states[name])
-        return device.needs_plan(before, self.states[name])
+        return lost or device.needs_plan(before, self.states[name])
+
+    def _distrust(self, name: str, fields: dict[str, Any], now: float) -> bool:
+        """Takes frozen levels out of a reading. Returns whether a level has just become unknown."""
+        state = self.states[name]
+        if "soc_pct" in fields:
+            estimate_pct, flow_kw = getattr(state, "soc_pct", None), self.senses.reported_kw(name, now) or 0.0
+            fields["soc_pct"] = self.charge_watch.believed_pct(name, fields["soc_pct"], estimate_pct, flow_kw)
+        estimate_c = getattr(state, "temp_c", None)
+        if "temp_c" not in fields or self.temperature_watch.believes(name, fields["temp_c"], estimate_c, now):
+            return False
+        # Without a temperature, a device is left to its own thermostat.
+        del fields["temp_c"]
+        self.states[name] = state.changed(temp_c=None)
+        return estimate_c is not None
 
     def powers(self, now: float) -> dict[str, float | None]:
         return {name: self.senses.power_kw(name, now) for name in self.energy_kwh}

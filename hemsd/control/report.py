@@ -45,6 +45,11 @@ def troubles(controller: Controller, now: float) -> dict[str, str]:
             found[f"stale:{name}"] = f"{name} has not reported for over an hour, so its state is an estimate."
         if name in household.charge_watch.frozen:
             found[f"frozen:{name}"] = f"{name} repeats one charge while energy flows, so hemsd estimates it."
+        if name in household.temperature_watch.frozen:
+            found[f"frozen:{name}"] = (
+                f"{name} has repeated one temperature for hours although it must have changed, so it runs on "
+                "its own control. Check its sensor."
+            )
         if message := device.problem(state, moment):
             found[f"device:{name}"] = f"{name}: {message}"
         recent = controller.history.get(f"{name}.demand_kw") if device.is_base_load else None

@@ -7,6 +7,7 @@ from hemsd.control.settings import ControlSettings
 from hemsd.planning.home import GRID
 
 _TOGETHER_S = 2.0
+_ANSWER_S = 30.0
 
 
 @dataclass(slots=True)
@@ -24,6 +25,8 @@ class Senses:
         self._expected: dict[str, _Power] = {}
         # Devices that the meter shows to have obeyed, although they have not said so yet.
         self._believed: dict[str, float] = {}
+        # When a device was first told something new after its last report.
+        self._unanswered: dict[str, float] = {}
         self._uncontrolled_kw: float | None = None
         self._earlier_kw: float | None = None
 
@@ -38,6 +41,7 @@ class Senses:
         before, first = self.power_kw(name, now), self.reported_kw(name, now) is None
         self._reported[name] = _Power(power_kw, now)
         self._believed.pop(name, None)
+        self._unanswered.pop(name, None)
         meter = self._reported.get(GRID)
         if name not in self._controlled or meter is None or self._uncontrolled_kw is None:
             return
@@ -63,6 +67,7 @@ class Senses:
             self._expected.pop(name, None)
         elif name not in self._expected or self._expected[name].kw != power_kw:
             self._expected[name] = _Power(power_kw, now)
+            self._unanswered.setdefault(name, now)
 
     def reported_kw(self, name: str, now: float) -> float | None:
         timeout = self._settings.meter_timeout if name == GRID else self._settings.device_timeout
@@ -73,8 +78,13 @@ class Senses:
         """As reported; for a device that reports none, as commanded."""
         if name in self._believed:
             return self._believed[name]
-        reported = self.reported_kw(name, now)
-        return self._expected[name].kw if reported is None and name in self._expected else reported
+        reported, expected = self.reported_kw(name, now), self._expected.get(name)
+        if expected is None or reported is None:
+            return expected.kw if expected else reported
+        if now - self._unanswered.get(name, now) < _ANSWER_S:
+            return reported
+        # Only what both allow is counted: neither an old report nor a command shows that work is done.
+        return sorted((reported, expected.kw, 0.0))[1]
 
     def uncontrolled_kw(self, now: float) -> float | None:
         """The meter less the controlled devices, as of the meter's last reading."""
@@ -82,7 +92,8 @@ class Senses:
 
     def shift(self, seconds: float) -> None:
         """Keeps every reading's age when the clock jumps."""
-        self.heard_at = {name: at + seconds for name, at in self.heard_at.items()}
+        for instants in (self.heard_at, self._unanswered):
+            instants |= {name: at + seconds for name, at in instants.items()}
         for power in (*self._reported.values(), *self._expected.values()):
             power.at += seconds
 
@@ -90,6 +101,7 @@ class Senses:
         """For when every reading to come is of one instant, so that nothing needs guessing."""
         self._expected.clear()
         self._believed.clear()
+        self._unanswered.clear()
 
     def _split_meter(self, now: float) -> None:
         rest = self._reported[GRID].kw - sum(self.power_kw(name, now) or 0.0 for name in self._controlled)

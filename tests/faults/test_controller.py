@@ -3,10 +3,12 @@
 import pytest
 from pytest import approx
 
+from hemsd.control.controller import Controller
+from hemsd.control.memory import Memory
 from hemsd.core.errors import InputError
-from hemsd.core.times import DAY
+from hemsd.core.times import DAY, HOUR, MINUTE
 from hemsd.planning import response
-from tests.control.test_tracking import BATTERY, TANK, Live, offer
+from tests.control.test_tracking import BATTERY, POOL, TANK, Live, offer
 
 WASHER = (
     'devices.washer = { kind = "appliance", power_kw = 1, duration = "10m", window = ["00:00", "00:30"] }'
@@ -70,6 +72,66 @@ def test_f06_a_charge_that_freezes_is_estimated_until_it_moves_again():
     assert (
         live.controller.household.states["battery"].soc_pct == 52 and "frozen:battery" not in live.troubles()
     )
+
+
+def live_with_tank(hours, temp_c):
+    """The heater obeys, and its sensor shows `temp_c(hour)`."""
+    live = Live(TANK + "\ndraw_l_per_h = 6", prices=[0.3] * 24)
+    for step in range(12 * hours):
+        heating = "tank" in live.holding and live.holding["tank"].on
+        live.hear(5 * MINUTE, tank={"temp_c": temp_c(step / 12), "power_kw": 3 * bool(heating)})
+        if step % 12 == 0 or "news from tank" in live.controller.reasons_to_plan:
+            live.plan()
+    return live
+
+
+def test_a_tank_whose_sensor_freezes_while_warm_is_not_left_to_go_cold():
+    live = live_with_tank(8, lambda hour: 58)
+    assert live.holding["tank"].release and "repeated one temperature" in live.troubles()["frozen:tank"]
+    live.hear(1, tank={"temp_c": 47})
+    assert live.plan().holding["tank"].on and "frozen:tank" not in live.troubles()
+
+
+def test_a_coarse_sensor_that_stands_for_hours_is_not_frozen():
+    live = live_with_tank(10, lambda hour: 58 - hour // 5)
+    assert not live.holding["tank"].release and "frozen:tank" not in live.troubles()
+
+
+def test_a_load_that_falls_silent_as_it_is_switched_off_is_not_credited_with_its_last_power():
+    live = Live(POOL.replace("24:00", "04:00"), prices=(0.1, 0.3, 0.3, 0.3)).plan()
+    for _ in range(20):
+        live.hear(30, pool=2)
+    live.event(id="cut", kind="import_limit", limit_kw=1)
+    assert not live.plan().holding["pool"].on
+    for _ in range(28):
+        live.hear(30)
+    assert live.controller.household.energy_kwh["pool"] == approx(2 * 10.5 / 60, abs=0.02)
+
+
+def starts_of(name, live):
+    switch = [bool(command.on) for each, command in live.written if each == name]
+    return sum(on and not before for before, on in zip([False, *switch], switch, strict=False))
+
+
+def test_f17_a_plug_that_freezes_on_the_power_of_a_run_does_not_start_another():
+    live = Live(WASHER.replace("00:30", "04:00"), prices=[0.1, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3]).plan()
+    while not live.holding["washer"].on:
+        live.hear(30, washer=0)
+    for _ in range(320):
+        live.hear(30, washer=1)
+    assert starts_of("washer", live) == 1 and not live.holding["washer"].on
+
+
+@pytest.mark.parametrize(("used_kwh", "down_h", "runs"), [(0.17, 1, 0), (0.002, 1, 1), (0.17, 25, 1)])
+def test_f17_a_run_while_hemsd_was_down_counts_if_it_can_only_be_this_windows(used_kwh, down_h, runs):
+    live = Live(WASHER.replace("00:30", "04:00"), prices=[0.3, 0.3, 0.1, 0.3] * 8)
+    live.hear(60, washer={"power_kw": 0, "energy_kwh": 80})
+    old = live.plan().controller
+    live.now += down_h * HOUR
+    memory = Memory.model_validate_json(old.snapshot().model_dump_json())
+    live.controller = Controller(old.home, live.now, memory=memory, signals=old.signals)
+    live.hear(0, washer={"power_kw": 0, "energy_kwh": 80 + used_kwh})
+    assert sum(live.plan().controller.plan.devices["washer"].power_kw) / 4 == approx(runs / 6)
 
 
 def test_f09_after_a_clock_that_was_years_ahead_appliances_run_and_history_is_recorded():

@@ -112,7 +112,7 @@ class FaultyLife(ClosedLoop):
         powers = self.house.advance(self.now, end)
         powers["grid"] = sum(powers.values())
         if not self.has("down"):
-            guessed = self.controller.household.powers(self.now)
+            guessed = self.controller.household.powers((self.now + end) / 2)
             self.controller.elapse(
                 end, {n: kw if self._is_heard(n) else guessed[n] for n, kw in powers.items()}
             )

@@ -10,12 +10,14 @@ from hemsd.core.requests import Request
 from hemsd.devices.appliance.model import ApplianceModel
 from hemsd.devices.appliance.reasons import reasons
 from hemsd.devices.appliance.settings import ApplianceSettings, ApplianceState, comes_before, head_start
-from hemsd.devices.common.jobs import GRACE_S, Job, deadline, is_live
+from hemsd.devices.common.jobs import GRACE_S, Job, deadline, first_window_end, is_live
 from hemsd.devices.contract import Context, Moment, Part, Schedule, Slot, Stance, Story
 
 STANDBY_KW = 0.01
 # The share of its peak that shows a start by hand. A dryer that only tumbles stays under it.
 STARTED_SHARE = 0.25
+# The share of a run's energy that shows, on its counter, a run that hemsd did not see.
+UNSEEN_SHARE = 0.6
 # A start is a switch from off to on, so the switch stays open this long between two runs.
 GAP_S = 10.0
 # Stands in for a profile that begins at zero, so that a start can be told from none.
@@ -47,6 +49,10 @@ class Appliance(ApplianceSettings):
             state = (state.finished(now) if ended else state).changed(runs_done=done)
         if since is None and self._started_by_hand(state, fields.get("power_kw", 0.0), moment):
             since = now
+        if "energy_kwh" in fields:
+            if since is None and not done and self._ran_unseen(state, fields["energy_kwh"], moment):
+                state = state.begun(now).finished(now)
+            fields["metered_at"] = now
         if since is not None and state.running_since is None:
             state = state.begun(since)
         elif since is not None and state.paused_since is None and not state.paused_for:
@@ -72,7 +78,21 @@ class Appliance(ApplianceSettings):
 
     def _started_by_hand(self, state: ApplianceState, power_kw: float, moment: Moment) -> bool:
         rested = state.running_since is None and moment.now > (state.finished_at or 0.0) + 2 * GRACE_S
-        return is_live(moment) and rested and power_kw > max(STANDBY_KW, STARTED_SHARE * self.cycle.peak_kw)
+        # A plug that has frozen on a run's power would have it started again and again.
+        drawing = state.power_kw != power_kw > max(STANDBY_KW, STARTED_SHARE * self.cycle.peak_kw)
+        return is_live(moment) and rested and drawing
+
+    def _ran_unseen(self, state: ApplianceState, energy_kwh: float, moment: Moment) -> bool:
+        """Whether its counter shows a whole run since it was last read, in no window but the open one."""
+        read_at, now = state.metered_at, moment.now
+        if read_at is None or state.energy_kwh is None or state.running_since is not None:
+            return False
+        latest_start = now - self.cycle.duration / 2
+        return (
+            (state.finished_at or 0.0) < read_at < latest_start
+            and energy_kwh - state.energy_kwh > UNSEEN_SHARE * self.cycle.energy_kwh > 0
+            and first_window_end(self.window, read_at, latest_start, moment.site.zone) == state.counts_until
+        )
 
     def _is_first_span(self, power_kw: float, moment: Moment) -> bool:
         """A plan made by rules sends no commands: there, a start shows only in its power."""

@@ -78,6 +78,8 @@ class ApplianceState(DeviceState):
     """When the last cycle ended."""
     drew_at: Instant | None = None
     """When a cycle past its duration last drew power."""
+    metered_at: Instant | None = None
+    """When `energy_kwh` was read."""
     counts_until: Instant | None = None
     """The end of the window that the runs count for. Unknown means the open one."""
     carried_over: bool = False
