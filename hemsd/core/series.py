@@ -65,9 +65,10 @@ class Series:
         """The part inside [start, end)."""
         first = int(self.ends.searchsorted(start, side="right"))
         last = int(self.starts.searchsorted(end)) if end > start else first
+        starts, ends = self.starts[first:last], self.ends[first:last]
         return Series(
-            np.maximum(self.starts[first:last], start),
-            np.minimum(self.ends[first:last], end),
+            np.maximum(starts, start) if first < last and starts[0] < start else starts,
+            np.minimum(ends, end) if first < last and ends[-1] > end else ends,
             self.values[first:last],
         )
 
@@ -78,6 +79,8 @@ class Series:
         """`newer` takes the place of the spans that it covers; its gaps keep the old values."""
         if not len(newer):
             return self
+        if not len(self):
+            return newer
         gaps = np.flatnonzero(newer.starts[1:] > newer.ends[:-1])
         pieces = [self.cut(end=newer.start), newer, self.cut(start=newer.end)]
         pieces += [self.cut(newer.ends[gap], newer.starts[gap + 1]) for gap in gaps]
@@ -95,11 +98,13 @@ class Series:
         if not len(part):
             return np.full(len(edges) - 1, np.nan), np.zeros(len(edges) - 1)
         # Cutting at every edge and span boundary leaves pieces with one value and one slot each.
-        points = np.unique(np.concatenate([edges, part.starts, part.ends]))
-        begins = points[:-1]
+        points = np.concatenate([edges, part.starts, part.ends])
+        points.sort(kind="stable")
+        lengths = points[1:] - points[:-1]
+        begins, lengths = points[:-1][lengths > 0], lengths[lengths > 0]
         span = part.starts.searchsorted(begins, side="right") - 1
         slot = edges.searchsorted(begins, side="right") - 1
-        share = np.diff(points) / np.diff(edges)[slot] * ((span >= 0) & (begins < part.ends[span]))
+        share = lengths / (edges[1:] - edges[:-1])[slot] * ((span >= 0) & (begins < part.ends[span]))
         cover = np.bincount(slot, share, len(edges) - 1).astype(float)
         total = np.bincount(slot, share * part.values[span], len(edges) - 1)
         return np.divide(total, cover, out=np.full(len(cover), np.nan), where=cover > 0), cover

@@ -77,7 +77,7 @@ def onto(edges: Floats, first: float, rows: Floats) -> Floats:
     position = (edges - first) / BIN_S
     whole = np.minimum(position.astype(np.intp), rows.shape[1] - 1)
     area = (np.cumsum(rows, axis=1) - rows)[:, whole] + rows[:, whole] * (position - whole)
-    return np.asarray(np.diff(area, axis=1) / np.diff(position))
+    return np.asarray((area[:, 1:] - area[:, :-1]) / (position[1:] - position[:-1]))
 
 
 def blurred(table: Floats, share: float) -> Floats:

@@ -103,14 +103,14 @@ class Model:
             (actual - base)[lately], scale[lately], clock, leads
         )
         surprises = self.persistence.surprises(span.start + origin, clock, leads, futures)
-        rows = np.tile(expected[MEMORY:], (1 if surprises is None else 1 + futures, 1))
+        rows = expected[None, MEMORY:].repeat(1 if surprises is None else 1 + futures, axis=0)
         if surprises is not None:
             rows[1:, origin - MEMORY :] += scale[origin:] * surprises
         if self.role == "sun":
             rows = np.minimum(rows, np.maximum(1.1 * scale, np.fmax(base, actual))[MEMORY:])
             rows *= np.fmax(base, actual)[MEMORY:] > 0
         rows = np.maximum(onto(grid.edges, bins.edges[first], np.maximum(rows, self.floor)), self.floor)
-        rows = np.where(estimated, np.nan_to_num(known) * cover + rows * (1 - cover), known)
+        rows = np.where(estimated, np.where(cover > 0, known, 0.0) * cover + rows * (1 - cover), known)
         return Forecast(rows[0], estimated, None if surprises is None else rows[1:])
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hemsd.core.series import Floats
 from hemsd.core.times import HOUR
@@ -31,10 +30,15 @@ def _kernels(memories_h: tuple[float, ...]) -> Floats:
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def _departures(errors: Floats, scales: Floats, memories_h: tuple[float, ...], usual: Floats) -> Floats:
-    """Fading means of the errors in windows of MEMORY bins. They fade further over nights and gaps."""
-    kernels = _kernels(memories_h)
-    return np.asarray(errors @ kernels / (scales @ kernels + 0.1 * usual))
+def _departures(errors: Floats, scales: Floats, usual: Floats) -> Floats:
+    """From fading means of the errors and of their scales. They fade further over nights and gaps."""
+    return np.asarray(errors / (scales + 0.1 * usual))
+
+
+def _means_before(values: Floats, kernels: Floats) -> Floats:
+    """For each bin and kernel, the weighted mean of the MEMORY bins before it."""
+    padded = np.concatenate([np.zeros(MEMORY), values[:-1]])
+    return np.stack([np.correlate(padded, kernel) for kernel in kernels.T], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +57,9 @@ class Persistence:
         """`error` is NaN where it is unknown."""
         known = np.isfinite(error)
         error, known_scale = np.where(known, error, 0.0), scale * known
-
-        def before(values: Floats) -> Floats:
-            return sliding_window_view(np.concatenate([np.zeros(MEMORY), values[:-1]]), MEMORY)
-
-        usual = np.maximum(before(scale).mean(axis=1, keepdims=True), 1e-12)
-        departures = _departures(before(error), before(known_scale), memories_h, usual)
+        kernels = _kernels(memories_h)
+        usual = np.maximum(_means_before(scale, np.full((MEMORY, 1), 1 / MEMORY)), 1e-12)
+        departures = _departures(_means_before(error, kernels), _means_before(known_scale, kernels), usual)
         end = int(np.flatnonzero(known).max(initial=0)) + 1
         origins = np.arange(max(0, end - _FITTED_DAYS * PER_DAY), end)
         weight = np.concatenate([(known_scale / scale[origins].mean()) ** 2, np.zeros(_LEADS)])
@@ -85,8 +86,8 @@ class Persistence:
 
     def expected(self, error: Floats, scale: Floats, clock: int, leads: int) -> Floats:
         """The errors to expect, in units of the scale, after these MEMORY bins."""
-        known = np.isfinite(error)
-        so_far = _departures(np.where(known, error, 0.0), scale * known, self.memories_h, scale.mean())
+        known, kernels = np.isfinite(error), _kernels(self.memories_h)
+        so_far = _departures(np.where(known, error, 0.0) @ kernels, (scale * known) @ kernels, scale.mean())
         return np.asarray(self._effects(clock, leads) @ so_far)
 
     def surprises(self, origin: int, clock: int, leads: int, count: int) -> Floats | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from hemsd.core.algebra import index
 from hemsd.devices.contract import NEGLIGIBLE, Context, Part, Priority
 from hemsd.planning.connection import build_connection
 from hemsd.planning.situation import Override, Situation
@@ -33,7 +34,7 @@ class HomeModel:
 def assemble(block: Any, situation: Situation, elastic: bool = False) -> HomeModel:
     """`elastic` lets every limit give way, for when a home has no solution otherwise."""
     home, context = situation.home, _context(situation)
-    block.devices = pyo.Block(list(home.devices))
+    block.devices = pyo.Block(index(tuple(home.devices)))
     for name, device in home.devices.items():
         context.blocks[name] = block.devices[name]
         if why := situation.out_of_reach.get(name):

@@ -5,11 +5,13 @@ A limit gives way only by as much as the devices at rest exceed it, so that no w
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from hemsd.core.algebra import capped, for_each, index, weighted
 from hemsd.core.series import Floats
 from hemsd.devices.contract import Context, Part, Priority
 from hemsd.planning.situation import Situation
@@ -31,13 +33,10 @@ def build_connection(b: Any, situation: Situation, context: Context, elastic: bo
     most_in = np.maximum(np.minimum(high, np.maximum(import_limit, forced_in)), 0).tolist()
     most_out = np.maximum(np.minimum(-low, np.maximum(export_limit, forced_out)), 0).tolist()
 
-    b.import_kw = pyo.Var(grid.slots, bounds=lambda _, t: (0, most_in[t]))
-    b.export_kw = pyo.Var(grid.slots, bounds=lambda _, t: (0, most_out[t]))
-    imports, exports = list(b.import_kw.values()), list(b.export_kw.values())
-    powers = [part.power_kw for part in parts]
-    b.balance = pyo.Constraint(
-        grid.slots, rule=lambda _, t: imports[t] - exports[t] == sum(kw[t] for kw in powers)
-    )
+    b.import_kw, b.export_kw = (pyo.Var(index(grid.slots), bounds=(0, None)) for _ in range(2))
+    imports, exports = capped(b.import_kw, most_in), capped(b.export_kw, most_out)
+    taken = [sum(powers) for powers in zip([0.0] * len(grid), *(p.power_kw for p in parts), strict=True)]
+    b.balance = for_each(grid.slots, lambda t: weighted((1, -1), (imports[t], exports[t])) == taken[t])
     context.exclusions += [(imports[t], exports[t]) for t in grid.slots if most_in[t] and most_out[t]]
 
     limiter = _Limiter(b, context)
@@ -73,11 +72,19 @@ class _Limiter:
     def __init__(self, b: Any, context: Context) -> None:
         self.b, self.context = b, context
         self.penalty: Any = 0.0
-        b.limits = pyo.ConstraintList()
-        b.extra_kw = pyo.VarList()
+
+    @cached_property
+    def limits(self) -> Any:
+        self.b.limits = pyo.ConstraintList()
+        return self.b.limits
+
+    @cached_property
+    def _extra_kw(self) -> Any:
+        self.b.extra_kw = pyo.VarList()
+        return self.b.extra_kw
 
     def variable(self, most: float) -> Any:
-        variable = self.b.extra_kw.add()
+        variable = self._extra_kw.add()
         variable.bounds = (0, most)
         return variable
 
@@ -88,7 +95,7 @@ class _Limiter:
             over = self.variable(forced_kw - limit_kw)
             self.penalty += self.context.penalty(Priority.LIMIT) * self.context.grid.hours[t] * over
             power = power - over
-        self.b.limits.add(power <= limit_kw)
+        self.limits.add(power <= limit_kw)
 
 
 def _limit_circuit(limiter: _Limiter, parts: list[Part], limit_kw: float, elastic: bool) -> None:
@@ -108,12 +115,12 @@ def _limit_circuit(limiter: _Limiter, parts: list[Part], limit_kw: float, elasti
         if not pyo.is_potentially_variable(spill):
             continue
         if excess[t] == 0:
-            limiter.b.limits.add(spill <= 0)
+            limiter.limits.add(spill <= 0)
             continue
         # What takes no commands is clipped only while the circuit is full.
         lost, room = limiter.variable(excess[t]), limiter.variable(2 * limit_kw)
-        limiter.b.limits.add(spill <= lost)
-        limiter.b.limits.add(power <= room - limit_kw)
+        limiter.limits.add(spill <= lost)
+        limiter.limits.add(power <= room - limit_kw)
         limiter.context.exclusions.append((lost, room))
 
 
@@ -135,7 +142,7 @@ def _limit_dimmable(limiter: _Limiter, situation: Situation, elastic: bool) -> N
                 draw += part.power_kw[t]
             elif part.high_kw[t] > 0:
                 taken = limiter.variable(part.high_kw[t])
-                limiter.b.limits.add(taken >= part.power_kw[t])
+                limiter.limits.add(taken >= part.power_kw[t])
                 draw += taken
         forced = most if elastic else sum(max(0.0, part.rest_kw[t]) for part in dimmed if part.rest_kw)
         limiter.hold(t, draw, limit_kw + surplus[t], forced)

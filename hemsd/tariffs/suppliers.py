@@ -31,6 +31,8 @@ class Supplier(Settings):
 
 def best_offers(outlook: Outlook, curves: list[Curve | None], buying: bool) -> tuple[Floats, Any]:
     """Each slot's best price, and the index of the first curve that offers it."""
+    if len(curves) == 1 and curves[0] is not None:
+        return outlook.array(curves[0]), np.zeros(len(outlook.grid), np.intp)
     absent = np.full(len(outlook.grid), np.inf if buying else -np.inf)
     prices = np.array([absent if curve is None else outlook.array(curve) for curve in curves])
     return (

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from hemsd.core.algebra import weighted
 from hemsd.core.curves import Curve
 from hemsd.core.errors import InputError
 from hemsd.core.grid import TimeGrid
@@ -115,7 +116,9 @@ class Tariff(Settings):
             buy = buy + self.carbon.per_kwh(outlook)
         elif self.carbon:
             flows.steering += _priced(flows.import_kw, self.carbon.per_kwh(outlook), grid)
-        money = _priced(flows.import_kw, buy, grid) - _priced(flows.export_kw, sell, grid)
+        money = _priced(flows.import_kw, buy, grid) + _priced(flows.export_kw, -sell, grid)
+        if not (self._demand_charges or self.blocks or self.levels or self.net_metering):
+            return money
         b.parts, b.rows = pyo.VarList(), pyo.ConstraintList()
         for index, charge in enumerate(self._demand_charges):
             money += charge.build(b, flows, billing.peak(index), calendar)
@@ -268,4 +271,4 @@ class Tariff(Settings):
 
 
 def _priced(flow_kw: Any, per_kwh: Floats, grid: TimeGrid) -> Any:
-    return sum(price * kw for price, kw in zip((per_kwh * grid.hours).tolist(), flow_kw, strict=True))
+    return weighted((per_kwh * grid.hours).tolist(), flow_kw)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from hemsd.core.algebra import for_each, index, weighted
 from hemsd.core.times import local_date
 from hemsd.devices.battery.settings import BatterySettings, BatteryState
 from hemsd.devices.common.jobs import previous_kw
@@ -16,21 +17,21 @@ def build(b: Any, context: Context, battery: BatterySettings, state: BatteryStat
     slots, hours = context.grid.slots, context.grid.hours
     start, least, most = map(battery.kwh, (soc_pct, battery.min_soc_pct, battery.max_soc_pct))
     bottom = min(least, start)
-    b.charge_kw = pyo.Var(slots, bounds=(0, battery.max_charge_kw))
-    b.discharge_kw = pyo.Var(slots, bounds=(0, battery.max_discharge_kw))
-    b.stored_kwh = pyo.Var(slots, bounds=(bottom, max(most, start)))
+    b.charge_kw = pyo.Var(index(slots), bounds=(0, battery.max_charge_kw))
+    b.discharge_kw = pyo.Var(index(slots), bounds=(0, battery.max_discharge_kw))
+    b.stored_kwh = pyo.Var(index(slots), bounds=(bottom, max(most, start)))
     charge, discharge, stored = (list(v.values()) for v in (b.charge_kw, b.discharge_kw, b.stored_kwh))
-    kept = [battery.kept_over(length) for length in hours]
-    b.storage = pyo.Constraint(
-        slots,
-        rule=lambda _, t: (
-            stored[t]
-            - kept[t] * (stored[t - 1] if t else start)
-            - battery.charge_efficiency * hours[t] * charge[t]
-            + hours[t] / battery.discharge_efficiency * discharge[t]
-            == (1 - kept[t]) * bottom
-        ),
-    )
+    kept_over = {length: battery.kept_over(length) for length in set(hours)}
+
+    def storage(t: int) -> Any:
+        kept = kept_over[hours[t]]
+        gained, spent = hours[t] * battery.charge_efficiency, hours[t] / battery.discharge_efficiency
+        terms = (stored[t], charge[t], discharge[t])
+        if t == 0:
+            return weighted((1, -gained, spent), terms) == kept * start + (1 - kept) * bottom
+        return weighted((1, -gained, spent, -kept), (*terms, stored[t - 1])) == (1 - kept) * bottom
+
+    b.storage = for_each(slots, storage)
     if battery.min_power_kw:
         _keep_above_min_power(b, context, battery)
     elif battery.charge_efficiency * battery.discharge_efficiency < 1:
@@ -42,7 +43,7 @@ def build(b: Any, context: Context, battery: BatterySettings, state: BatteryStat
     if battery.max_cycles_per_day:
         _limit_cycles(b, context, battery, state)
 
-    steering = sum(battery.wear_cost_per_kwh * hours[t] * discharge[t] for t in slots)
+    steering = battery.wear_cost_per_kwh and battery.wear_cost_per_kwh * weighted(hours, discharge)
     if battery.reserve_soc_pct > battery.min_soc_pct:
         steering += _keep_reserve(b, context, battery.kwh(battery.reserve_soc_pct), bottom)
     owed, worth = None if context.closing else battery.final_soc_pct, 0.0
