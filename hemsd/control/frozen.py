@@ -10,8 +10,10 @@ _METER_KW = 1.0
 _BALANCED_KW = 0.05
 _CHARGE_PCT = 15.0
 _IDLE_KW = 0.2
+# Two steps of a coarse sensor.
+_DOUBTED_K = 2.0
 # Wide, since the top of a tank stays as it is while the bottom is heated.
-_TEMPERATURE_S, _TEMPERATURE_K = 6 * HOUR, 8.0
+_FROZEN_S, _FROZEN_K = 6 * HOUR, 8.0
 
 
 @dataclass
@@ -66,18 +68,27 @@ class _Repeated:
 
 @dataclass
 class TemperatureWatch:
+    doubted: set[str] = field(default_factory=set)
+    """These go by the model. If they are sound after all, the heat that follows moves them."""
     frozen: set[str] = field(default_factory=set)
+    """Those of the doubted that the model can no longer stand in for."""
     _repeated: dict[str, _Repeated] = field(default_factory=dict)
 
-    def believes(self, name: str, temp_c: float, estimate_c: float | None, now: float) -> bool:
-        """False once a reading has stood for hours in which the model ranged far."""
+    def believed_c(self, name: str, temp_c: float, estimate_c: float | None, now: float) -> float | None:
         last = self._repeated.get(name)
         if last is None or temp_c != last.temp_c:
             self._repeated[name] = _Repeated(temp_c, now)
+            self.doubted.discard(name)
             self.frozen.discard(name)
-        elif estimate_c is not None:
-            last.unseen_k += estimate_c - temp_c
-            last.least_k, last.most_k = min(last.least_k, last.unseen_k), max(last.most_k, last.unseen_k)
-            if now - last.since >= _TEMPERATURE_S and last.most_k - last.least_k > _TEMPERATURE_K:
-                self.frozen.add(name)
-        return name not in self.frozen
+            return temp_c
+        if estimate_c is None:
+            return None if name in self.frozen else temp_c
+        last.unseen_k = estimate_c - temp_c + (0.0 if name in self.doubted else last.unseen_k)
+        last.least_k, last.most_k = min(last.least_k, last.unseen_k), max(last.most_k, last.unseen_k)
+        if last.most_k - last.least_k <= _DOUBTED_K:
+            return temp_c
+        self.doubted.add(name)
+        if now - last.since >= _FROZEN_S and last.most_k - last.least_k > _FROZEN_K:
+            self.frozen.add(name)
+            return None
+        return temp_c + last.unseen_k

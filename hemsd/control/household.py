@@ -119,7 +119,7 @@ class Household:
         if power_kw is None and "on" in fields and before.power_kw is None:
             power_kw = device.rated_kw * fields["on"]
         self.senses.hear(name, power_kw, now)
-        lost = not self._stepped and self._distrust(name, fields, now)
+        lost = self._distrust(name, fields, now)
         self.states[name] = device.observe(self.states[name], fields, self.moment(now, span_s))
         if self._stepped:
             self.present |= self._measured(name, self.states[name])
@@ -131,13 +131,15 @@ class Household:
         if "soc_pct" in fields:
             estimate_pct, flow_kw = getattr(state, "soc_pct", None), self.senses.reported_kw(name, now) or 0.0
             fields["soc_pct"] = self.charge_watch.believed_pct(name, fields["soc_pct"], estimate_pct, flow_kw)
-        estimate_c = getattr(state, "temp_c", None)
-        if "temp_c" not in fields or self.temperature_watch.believes(name, fields["temp_c"], estimate_c, now):
+        if "temp_c" not in fields:
             return False
-        # Without a temperature, a device is left to its own thermostat.
-        del fields["temp_c"]
-        self.states[name] = state.changed(temp_c=None)
-        return estimate_c is not None
+        estimate_c = getattr(state, "temp_c", None)
+        believed_c = self.temperature_watch.believed_c(name, fields["temp_c"], estimate_c, now)
+        if name in self.temperature_watch.doubted:
+            # An estimate must not pass for a measurement. Without either, the device's thermostat takes over.
+            del fields["temp_c"]
+            self.states[name] = state.changed(temp_c=believed_c)
+        return believed_c is None and estimate_c is not None
 
     def powers(self, now: float) -> dict[str, float | None]:
         return {name: self.senses.power_kw(name, now) for name in self.energy_kwh}
@@ -214,6 +216,7 @@ class Household:
         return {
             f"{name}.{key}": float(value)
             for name, state in self.states.items()
+            if name not in self.temperature_watch.doubted
             for key in _LEVELS
             if (value := getattr(state, key, None)) is not None
             and (key == "plugged_in" or now - self.senses.heard_at.get(name, -math.inf) <= _LONGEST_BIN_S)

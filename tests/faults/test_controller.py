@@ -92,6 +92,15 @@ def test_a_tank_whose_sensor_freezes_while_warm_is_not_left_to_go_cold():
     assert live.plan().holding["tank"].on and "frozen:tank" not in live.troubles()
 
 
+def test_a_sensor_that_stands_through_a_bath_is_stood_in_for_by_the_model():
+    live = Live(TANK + "\ndraw_l_per_h = 30", prices=[0.3] * 8)
+    live.hear(0, tank={"temp_c": 52, "power_kw": 0})
+    live.plan().controller.plan.devices["tank"].power_kw = [0.0] * 16
+    for _ in range(30):
+        live.hear(MINUTE, tank={"temp_c": 52, "power_kw": 0})
+    assert live.holding["tank"].on
+
+
 def test_a_coarse_sensor_that_stands_for_hours_is_not_frozen():
     live = live_with_tank(10, lambda hour: 58 - hour // 5)
     assert not live.holding["tank"].release and "frozen:tank" not in live.troubles()

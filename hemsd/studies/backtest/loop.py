@@ -63,10 +63,7 @@ class ClosedLoop:
     def _start(
         self, memory: Memory, signals: Mapping[str, Series], history: Mapping[str, Series]
     ) -> Controller:
-        timeout_s = 2 * self.step_s + 60
-        settings = ControlSettings().model_copy(
-            update={"meter_timeout": timeout_s, "device_timeout": timeout_s}
-        )
+        settings = ControlSettings().model_copy(update={"device_timeout": 2 * self.step_s + 60})
         by_rules = self.name == "rules"
         return Controller(
             self.home, self.now, settings, memory, signals, history, self.step_s, True, by_rules
