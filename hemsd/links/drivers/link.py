@@ -4,28 +4,28 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from hemsd.core.commands import Command
 from hemsd.core.errors import InputError, quoted
 from hemsd.links.drivers.catalog import profiles
 from hemsd.links.drivers.commander import Commander, Order
+from hemsd.links.drivers.device_link import DeviceLink
 from hemsd.links.drivers.mapping import Source, filled
 from hemsd.links.drivers.profile import Profile
 from hemsd.links.drivers.reader import Reader
 from hemsd.links.drivers.settings import DriverSettings, Wiring
 from hemsd.links.drivers.values import ABSENT, decode, find, meaning, spoken
-from hemsd.links.hub import Hub, Link, Message
+from hemsd.links.hub import Hub, Message
 
 _LEASE_IN_KEEP_ALIVES = 3
 _MISSES_BEFORE_HINT = 5
 
 
-class DriverLink(Link):
+class DriverLink(DeviceLink["MqttDevice"]):
     def __init__(
         self, hub: Hub, wiring: Mapping[str, Wiring], kinds: Mapping[str, str], settings: DriverSettings
     ) -> None:
+        super().__init__()
         self._hub = hub
         self._profiles = profiles(wiring, kinds, settings, hub.broker.prefix)
-        self._devices: dict[str, MqttDevice] = {}
         self._polls = {poll for profile in self._profiles.values() for poll in profile.poll}
         self._polled_at = dict.fromkeys(self._polls, 0.0)
 
@@ -36,16 +36,6 @@ class DriverLink(Link):
                 for topic in {*device.sources, *profile.heartbeat}:
                     self._hub.broker.subscribe(topic, device.hear)
         self._hub.broker.on_connect(self._connected)
-
-    async def stop(self) -> None:
-        for device in self._devices.values():
-            device.reader.save()
-
-    def send(self, device: str, command: Command) -> bool:
-        commander = self._devices[device].commander if device in self._devices else None
-        if commander:
-            commander.send(command)
-        return commander is not None
 
     def tick(self) -> None:
         now = self._hub.now()

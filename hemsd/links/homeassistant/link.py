@@ -10,11 +10,11 @@ from typing import Any
 
 import aiohttp
 
-from hemsd.core.commands import Command
 from hemsd.core.errors import InputError
 from hemsd.core.series import EMPTY
 from hemsd.core.times import MINUTE
 from hemsd.links.drivers.commander import Order
+from hemsd.links.drivers.device_link import DeviceLink
 from hemsd.links.drivers.profile import Profile
 from hemsd.links.homeassistant.connection import Connection, Refused, TokenRefused, connect
 from hemsd.links.homeassistant.device import EntityDevice, uses_home_assistant
@@ -23,7 +23,7 @@ from hemsd.links.homeassistant.settings import HomeAssistantSettings
 from hemsd.links.homeassistant.signals import STATE_LASTS_S, lists_in, series_of
 from hemsd.links.homeassistant.states import States
 from hemsd.links.homeassistant.statistics import Importer
-from hemsd.links.hub import Hub, Link
+from hemsd.links.hub import Hub
 
 log = logging.getLogger(__name__)
 _PING_S = 10.5
@@ -34,7 +34,7 @@ _MOST_WAITING_CALLS = 100
 _FAILURES = (OSError, aiohttp.ClientError, Refused, ValueError, TypeError, LookupError, AttributeError)
 
 
-class HomeAssistantLink(Link):
+class HomeAssistantLink(DeviceLink[EntityDevice]):
     def __init__(
         self,
         hub: Hub,
@@ -42,9 +42,9 @@ class HomeAssistantLink(Link):
         profiles: Mapping[str, Profile],
         kinds: Mapping[str, str],
     ) -> None:
+        super().__init__()
         self._hub, self._settings, self._profiles, self._kinds = hub, settings, profiles, kinds
         self._states = States()
-        self._devices: dict[str, EntityDevice] = {}
         self._watchers: dict[str, list[Callable[[str | None], None]]] = defaultdict(list)
         self._connection: Connection | None = None
         self._task: asyncio.Task[None] | None = None
@@ -75,14 +75,7 @@ class HomeAssistantLink(Link):
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        for device in self._devices.values():
-            device.reader.save()
-
-    def send(self, device: str, command: Command) -> bool:
-        commander = self._devices[device].commander if device in self._devices else None
-        if commander:
-            commander.send(command)
-        return commander is not None
+        await super().stop()
 
     def tick(self) -> None:
         for device in self._devices.values():
