@@ -69,6 +69,13 @@ class Event(Settings):
     message: Annotated[str, Field(max_length=1000)] = ""
     """Text for the household."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_absent(cls, fields: Any) -> Any:
+        if isinstance(fields, dict):
+            return {key: value for key, value in fields.items() if value is not None}
+        return fields
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for key in _NEEDS.get(self.kind, ()):
