@@ -24,6 +24,8 @@ class Course:
     overrides: Mapping[str, Override]
     out_of_reach: Collection[str]
     limits: Limits
+    allowance_kw: float
+    """The mean import over this span that keeps a demand charge where the plan has it."""
     uncontrolled_kw: float | None
     """The meter less the controlled devices; None without a meter."""
     present_kw: Mapping[str, float | None]
@@ -48,7 +50,9 @@ class Tracker:
         )
         unmetered_kw = 0.0 if course.uncontrolled_kw is None else course.uncontrolled_kw - known_kw
         balance = Balance(home, moment, stances, unmetered_kw)
-        balance.settle(course.limits)
+        # The charge is on the mean, to which a load that ends inside the span adds less than its power.
+        allowed_kw = course.allowance_kw + sum(each.power_kw * (1 - each.lasts) for each in stances.values())
+        balance.settle(replace(course.limits, import_kw=min(course.limits.import_kw, allowed_kw)))
         decision = Decision({}, balance.power_kw, balance.limited, unmetered_kw)
         for name, device in home.devices.items():
             stance, power_kw = balance.stances[name], balance.power_kw[name]

@@ -162,7 +162,14 @@ class DemandCharge(Settings):
         return Peak.model_construct(peak_kw=peak_kw, interval_kwh=kwh, unmeasured_s=unmeasured_s)
 
     def allowance_kw(
-        self, so_far: Peak, now: float, span_s: float, grid: TimeGrid, planned_kw: Floats, calendar: Calendar
+        self,
+        so_far: Peak,
+        now: float,
+        span_s: float,
+        grid: TimeGrid,
+        planned_kw: Floats,
+        when_planned: Peak,
+        calendar: Calendar,
     ) -> float:
         """The plan's power now, plus an even share of what the running interval has to spare or lacks."""
         until = min(grid.end, calendar.span(self.period, now)[1])
@@ -170,9 +177,17 @@ class DemandCharge(Settings):
         counted = self._counted(edges, calendar)
         if not self.price_per_kw or not counted[edges[:-1] < now + span_s].any():
             return math.inf
-        planned_means = energy_between(edges, grid, planned_kw) * HOUR / np.diff(edges)
-        planned_peak_kw, paid_kw = float(planned_means[counted].max()), max(so_far.peak_kw, self.above_kw)
-        peak_kw = planned_peak_kw * NEW_PEAK_MARGIN if planned_peak_kw > paid_kw + TOLERANCE_KW else paid_kw
+        earlier_kwh, known_h = np.zeros(len(counted)), np.diff(edges) / HOUR
+        if grid.start > edges[0]:
+            # A plan made inside the interval may have accepted a new peak there, to keep a wish.
+            earlier_kwh[0] = when_planned.interval_kwh or 0.0
+            known_h[0] = (_measured_s(when_planned, grid.start - edges[0]) + edges[1] - grid.start) / HOUR
+        expected_kwh, paid_kw = energy_between(edges, grid, planned_kw), max(so_far.peak_kw, self.above_kw)
+        planned_peak_kw, with_margin_kw = (
+            float(((earlier_kwh + margin * expected_kwh) / known_h)[counted].max())
+            for margin in (1.0, NEW_PEAK_MARGIN)
+        )
+        peak_kw = with_margin_kw if planned_peak_kw > paid_kw + TOLERANCE_KW else paid_kw
         if not counted[0]:
             return peak_kw
         opened, closes = edges[:2].tolist()

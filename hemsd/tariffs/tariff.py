@@ -231,6 +231,7 @@ class Tariff(Settings):
         span_s: float,
         grid: TimeGrid,
         planned_kw: list[float],
+        when_planned: Billing,
         holidays: str | None = None,
     ) -> float:
         """The most that the home should import now, so as to set no higher peak than planned."""
@@ -238,9 +239,10 @@ class Tariff(Settings):
             return math.inf
         calendar = self._calendar(grid.zone, holidays)
         billing, imports_kw = self._at(billing, now, calendar), np.maximum(planned_kw, 0.0)
+        before = self._at(when_planned, grid.start, calendar)
         return min(
-            charge.allowance_kw(billing.peak(index), now, span_s, grid, imports_kw, calendar)
-            for index, charge in enumerate(self._demand_charges)
+            charge.allowance_kw(billing.peak(i), now, span_s, grid, imports_kw, before.peak(i), calendar)
+            for i, charge in enumerate(self._demand_charges)
         )
 
     def _at_start(self, billing: Billing, outlook: Outlook) -> tuple[Billing, Calendar]:

@@ -159,7 +159,7 @@ def incentives(case):
     if any("baseline_kw" not in event for event in offers):
         # The baseline is another plan, which the checker does not see.
         return -case.plan["cost_items"].get("incentives", 0)
-    paid = 0.0
+    paid = sum(agreed(case, event) for event in case.events if event["kind"] == "agreement")
     for event in offers:
         under = [
             (event["baseline_kw"] - grid_kw) * case.overlap_hours(t, *case.span(event))
@@ -170,3 +170,15 @@ def incentives(case):
         elif sum(under) >= event["reduction_kwh"] - ROUNDING_KWH:
             paid += event["rate_per_kwh"] * event["reduction_kwh"]
     return paid
+
+
+def agreed(case, event):
+    """For an agreement that lies inside the plan, with steps of whole slots."""
+    start, end = case.span(event)
+    step = (end - start) / len(event["course_kw"])
+    over_kwh = sum(
+        max(0, grid_kw - most_kw) * case.overlap_hours(t, start + n * step, start + (n + 1) * step)
+        for n, most_kw in enumerate(event["course_kw"])
+        for t, grid_kw in enumerate(case.grid_kw)
+    )
+    return max(0, event["payment"] - event["rate_per_kwh"] * over_kwh)

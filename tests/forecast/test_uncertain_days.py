@@ -114,6 +114,19 @@ def test_an_incentive_is_answered_on_an_uncertain_day():
     assert plan.power("battery")[18] == approx(-5)
 
 
+def test_an_agreed_course_is_kept_on_an_uncertain_day():
+    use, sun = changeable(30)
+    signals = {"load": spans(use.mean(axis=0)), "sun": spans(sun.mean(axis=0))}
+    agreed = {"id": "a", "kind": "agreement", "start": at("03:00"), "end": at("06:00")}
+    agreed |= {"payment": 3, "rate_per_kwh": 1, "course_kw": [0.6]}
+    free, bound = (
+        plan_home(HOME + NIGHT, signals=signals, devices=STATE, events=events, planner=unsure(sun=sun))
+        for events in ([], [agreed])
+    )
+    assert max(free.power("grid")[3:6]) > 1 and max(bound.power("grid")[3:6]) < 0.61
+    assert bound.column("battery", "soc_pct")[5] == approx(free.column("battery", "soc_pct")[5], abs=5)
+
+
 def test_a_tank_keeps_more_in_hand_before_an_hour_that_varies():
     home = """
         [planner]

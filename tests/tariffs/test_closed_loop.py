@@ -63,3 +63,28 @@ def test_a_reduction_call_is_delivered_and_paid_once():
     result = living.result()
     assert result.cost_items["incentives"] == approx(-1.5)
     assert sum(living.past.power("grid")[8:16]) / 4 == approx(1)
+
+
+def test_a_peak_that_the_plan_accepts_in_the_running_interval_is_not_guarded_against():
+    """After an oven, the pump's deadline costs a higher peak. A wish outranks money."""
+    tariff = 'import_price = 0.3\ndemand_charge = { price_per_kw = 1, average_over = "1h" }'
+    text = home(tariff, POOL.replace('"2h"', '"1h"').replace("06:00", "01:00"), "4h", "15m", MEASURED)
+    load = spans([1] * 8 + [1, 4, 1, 1] + [1] * 20, minutes=15, start=at("22:00", day=11))
+    living = Living(text, signals={"load": load}, billing={"peak_kw": 4}, lasts="2h")
+    assert living.result().shortfalls == []
+    assert living.past.running("pool") == [("00:00", "01:00")]
+
+
+def test_a_car_that_leaves_inside_a_step_is_not_shed_for_a_mean_that_it_keeps():
+    car = """
+        [devices.car]
+        kind = "ev"
+        capacity_kwh = 40
+        max_charge_kw = 11
+        target_soc_pct = 50
+        trips = [{ departure = "01:30", arrival = "05:00", energy_kwh = 5 }]
+    """
+    text = home('import_price = 0.3\ndemand_charge = { price_per_kw = 10, average_over = "1h" }', car, "4h")
+    living = Living(text, devices={"car": {"soc_pct": 30, "plugged_in": True}}, lasts="3h")
+    assert living.result().shortfalls == []
+    assert living.past.power("car") == approx([4, 4, 0], abs=0.01)

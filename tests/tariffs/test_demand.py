@@ -107,6 +107,7 @@ class Meter:
     def __init__(self, tariff, start, **billing):
         self.home, self.now, self.billing = parsed(tariff), instant(start), Billing(**billing)
         self.grid = TimeGrid.even(self.now, self.now + 7200, 900, self.home.site.zone)
+        self.first = self.billing
 
     def shows(self, kw, seconds):
         billing = self.home.tariff.elapse(self.billing, self.now, self.now + seconds, kw, self.home.site)
@@ -117,7 +118,9 @@ class Meter:
         return self
 
     def allowance(self, planned_kw, span_s=5):
-        return self.home.tariff.allowance_kw(self.billing, self.now, span_s, self.grid, planned_kw)
+        return self.home.tariff.allowance_kw(
+            self.billing, self.now, span_s, self.grid, planned_kw, self.first
+        )
 
 
 def test_f20_after_ten_minutes_at_7_5_kw_the_last_five_may_average_3():

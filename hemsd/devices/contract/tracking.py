@@ -97,6 +97,8 @@ class Stance:
     """Leave it alone unless a limit needs it."""
     since: float = 0.0
     """When it began to ask for power. Of two devices of one rank, the later gives way first."""
+    lasts: float = 1.0
+    """Under 1 for a car that leaves inside the span. Its powers are then means over that share."""
 
     @classmethod
     def fixed(cls, power_kw: float) -> Stance:

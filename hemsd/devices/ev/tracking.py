@@ -50,7 +50,8 @@ class Charging:
         power_kw = min(power_kw, high)
         # Over a long span, less than the least power is a shorter time at it.
         least = min(self.least_kw, power_kw or high)
-        return Stance(power_kw, 0.0, high, min_on_kw=least, since=self.state.plugged_at or 0.0)
+        since, lasts = self.state.plugged_at or 0.0, self.home_s / self.moment.span_s
+        return Stance(power_kw, 0.0, high, min_on_kw=least, since=since, lasts=lasts)
 
     def at_once(self) -> Stance:
         """Full power to the target: what a plain charger does."""
