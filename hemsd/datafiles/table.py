@@ -17,6 +17,7 @@ from hemsd.datafiles.units import unit_named
 
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _SEP_LINE = re.compile(r'(?i)"?sep=(.)')
+_WRAPPED_LINE = re.compile(r'(?m)^"((?:[^"\n]|"")*+)";*(?=\r?$)')
 _BRACKETS = str.maketrans("（）［］", "()[]")
 _HEAD_LINES = 100
 _LONGEST_LINE = 2_000_000
@@ -97,6 +98,7 @@ def _swallowed_rows(row: list[str], separator: str) -> bool:
 def read_table(text: str) -> Table:
     if (row_count := text.count("\n")) > limits.DATA_FILE_ROWS:
         raise InputError(f"has more than the limit of {limits.DATA_FILE_ROWS:,} lines; split the file")
+    text = _unwrapped(text)
     separator, header_line, header = _find_header(text)
     headers = [" ".join(unicodedata.normalize("NFC", name).translate(_BRACKETS).split()) for name in header]
     headers[0] = headers[0].lstrip("# ")
@@ -125,6 +127,14 @@ def read_table(text: str) -> Table:
     if not table.lines:
         raise InputError(f"line {header_line}: no rows follow the header; export the data again")
     return table
+
+
+def _unwrapped(text: str) -> str:
+    """A spreadsheet that missed the separator saves each line as one quoted cell."""
+    head = [line for line in islice(_lines(text), _HEAD_LINES) if line.strip()]
+    if 2 * sum(bool(_WRAPPED_LINE.match(line)) for line in head) <= len(head):
+        return text
+    return _WRAPPED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
 
 
 def _is_comment(row: list[str]) -> bool:

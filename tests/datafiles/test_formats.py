@@ -24,6 +24,17 @@ def test_entsoe_with_its_empty_row_for_the_skipped_hour(read):
     assert spot.spans() == steps("2023-03-26T00:00Z", 3600, 0.03923, -0.0041)
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", ";\r\n"])
+def test_entsoe_after_a_spreadsheet_took_each_line_for_one_cell(read, line_end):
+    lines = [
+        '"MTU (CET/CEST),""Area"",""Day-ahead Price (EUR/MWh)"",""Intraday Price (EUR/MWh)"""',
+        '"01/02/2025 00:00:00 - 01/02/2025 00:15:00,""BZN|GR"",""130.00"","""""',
+        '"01/02/2025 00:15:00 - 01/02/2025 00:30:00,""BZN|GR"",""-20.00"","""""',
+    ]
+    spot = read(line_end.join(lines), wanted=["spot"])["spot"]
+    assert spot.spans() == steps("2025-01-31T23:00Z", 900, 0.13, -0.02)
+
+
 def test_entsoe_with_two_auctions_in_the_repeated_hour(read):
     text = '"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Period (CET/CEST)",'
     text += '"Intraday Price (EUR/MWh)"\n'
