@@ -10,8 +10,8 @@ _METER_KW = 1.0
 _BALANCED_KW = 0.05
 _CHARGE_PCT = 15.0
 _IDLE_KW = 0.2
-# Two steps of a coarse sensor.
-_DOUBTED_K = 2.0
+# A reading is doubted at two of the finest steps that it has shown, within these.
+_FINEST_K, _COARSEST_K = 0.25, 1.0
 # Wide, since the top of a tank stays as it is while the bottom is heated.
 _FROZEN_S, _FROZEN_K = 6 * HOUR, 8.0
 
@@ -61,6 +61,7 @@ class ChargeWatch:
 class _Repeated:
     temp_c: float
     since: float
+    step_k: float
     unseen_k: float = 0.0
     least_k: float = 0.0
     most_k: float = 0.0
@@ -77,7 +78,8 @@ class TemperatureWatch:
     def believed_c(self, name: str, temp_c: float, estimate_c: float | None, now: float) -> float | None:
         last = self._repeated.get(name)
         if last is None or temp_c != last.temp_c:
-            self._repeated[name] = _Repeated(temp_c, now)
+            step_k = min(last.step_k, abs(temp_c - last.temp_c)) if last else _COARSEST_K
+            self._repeated[name] = _Repeated(temp_c, now, max(step_k, _FINEST_K))
             self.doubted.discard(name)
             self.frozen.discard(name)
             return temp_c
@@ -85,7 +87,7 @@ class TemperatureWatch:
             return None if name in self.frozen else temp_c
         last.unseen_k = estimate_c - temp_c + (0.0 if name in self.doubted else last.unseen_k)
         last.least_k, last.most_k = min(last.least_k, last.unseen_k), max(last.most_k, last.unseen_k)
-        if last.most_k - last.least_k <= _DOUBTED_K:
+        if last.most_k - last.least_k <= 2 * last.step_k:
             return temp_c
         self.doubted.add(name)
         if now - last.since >= _FROZEN_S and last.most_k - last.least_k > _FROZEN_K:

@@ -50,6 +50,12 @@ def troubles(controller: Controller, now: float) -> dict[str, str]:
                 f"{name} has repeated one temperature for hours although it must have changed, so it runs on "
                 "its own control. Check its sensor."
             )
+        if name in controller.decision.limited:
+            after = device.elapse(state, controller.decision.power_kw[name], moment)
+            if missed := device.missed(state, after, moment):
+                found[f"shortfall:{name}"] = (
+                    f"{name}: {missed[2]}, as a limit of the connection holds it back"
+                )
         if message := device.problem(state, moment):
             found[f"device:{name}"] = f"{name}: {message}"
         recent = controller.history.get(f"{name}.demand_kw") if device.is_base_load else None

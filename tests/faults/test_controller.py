@@ -101,6 +101,14 @@ def test_a_sensor_that_stands_through_a_bath_is_stood_in_for_by_the_model():
     assert live.holding["tank"].on
 
 
+def test_a_tank_that_a_limit_holds_under_its_band_is_reported_before_any_plan_knows():
+    live = Live(TANK + "\ndraw_l_per_h = 20", site="import_limit_kw = 5")
+    live.hear(0, tank={"temp_c": 50.5, "power_kw": 0}, grid=1)
+    assert not live.plan().troubles()
+    assert not live.hear(30, tank={"temp_c": 49, "power_kw": 0}, grid=4.5)["tank"].on
+    assert "under the lowest temperature, as a limit" in live.troubles()["shortfall:tank"]
+
+
 def test_a_coarse_sensor_that_stands_for_hours_is_not_frozen():
     live = live_with_tank(10, lambda hour: 58 - hour // 5)
     assert not live.holding["tank"].release and "frozen:tank" not in live.troubles()
