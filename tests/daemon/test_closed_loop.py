@@ -72,7 +72,7 @@ def test_a_price_brings_a_plan_and_the_battery_follows_the_house(daemon, listene
 
     late = Listener(broker.port)
     assert late.wait("hemsd/device/battery/schedule")[0]["reason"]
-    assert late.wait("hemsd/status") == "online"
+    assert late.wait("hemsd/status") == "online" and late.wait("hemsd/plan")
     assert {each.topic for each in late.messages if each.retain} >= {"hemsd/plan"}
     assert not [each for each in late.messages if each.retain and each.topic == COMMAND]
     late.close()
