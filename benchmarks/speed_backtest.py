@@ -4,10 +4,14 @@ The French home with a battery, at 30 minutes, on a single forecast.
 """
 
 import argparse
+import os
 import time
 import tomllib
 from collections import Counter
 from pathlib import Path
+
+# As the command does, and before numpy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from bill import cases
 
