@@ -28,6 +28,12 @@ KINDS = {
 }
 
 
+def kind_of(table: dict[str, Any]) -> Any:
+    """In any letter case. What is no kind stays as written, for the message."""
+    kind = table.get("kind")
+    return plain if isinstance(kind, str) and (plain := kind.strip().lower()) in KINDS else kind
+
+
 def device_class(kind: Any) -> type[Device[Any]]:
     if kind is None:
         raise InputError(f"kind: is missing; use one of: {', '.join(KINDS)}")
@@ -40,7 +46,8 @@ def device_class(kind: Any) -> type[Device[Any]]:
 def _of_its_kind(table: Any, info: ValidationInfo) -> Any:
     if not isinstance(table, dict):
         return table
-    return validate(device_class(table.get("kind")), table, **(info.context or {}))
+    kind = kind_of(table)
+    return validate(device_class(kind), table | {"kind": kind}, **(info.context or {}))
 
 
 AnyDevice = Annotated[SerializeAsAny[Device], BeforeValidator(_of_its_kind)]  # type: ignore[type-arg]

@@ -12,7 +12,7 @@ from hemsd.core.site import zone_in
 from hemsd.core.times import DAY
 from hemsd.core.validation import suggestion, validate
 from hemsd.datafiles import DataOptions, read_toml
-from hemsd.devices.registry import device_class
+from hemsd.devices.registry import device_class, kind_of
 from hemsd.home.defaults import with_defaults
 from hemsd.home.profiles import with_profiles
 from hemsd.links.coordinator.settings import MemberSettings
@@ -156,7 +156,7 @@ def _wiring_apart(tables: dict[str, Any]) -> dict[str, Any]:
 
 def _refuse_misspelt_wiring(name: str, table: dict[str, Any]) -> None:
     try:
-        own_keys = set(device_class(table.get("kind")).model_fields)
+        own_keys = set(device_class(kind_of(table)).model_fields)
     except InputError:
         return
     for key in table.keys() - own_keys:

@@ -12,6 +12,7 @@ from hemsd.core.times import format_duration, iso
 from hemsd.core.validation import suggestion, validate
 from hemsd.datafiles import read_signals
 from hemsd.devices.appliance.settings import LONGEST_CYCLE_S, MOST_PROFILE_VALUES, MeasuredProfile
+from hemsd.devices.registry import kind_of
 
 
 def with_profiles(tables: dict[str, Any], zone: ZoneInfo, folder: Path) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def with_profiles(tables: dict[str, Any], zone: ZoneInfo, folder: Path) -> dict[
         return tables
     devices = dict(devices)
     for name, table in devices.items():
-        if isinstance(table, dict) and table.get("kind") == "appliance" and "profile" in table:
+        if isinstance(table, dict) and kind_of(table) == "appliance" and "profile" in table:
             try:
                 if {"power_kw", "duration"} & table.keys():
                     raise InputError("cannot be combined with power_kw or duration; remove them")

@@ -50,6 +50,11 @@ def test_plan_prints_a_table_with_reasons_or_only_json(folder):
     assert json.loads(run_hemsd(*PLAN, "--json", cwd=folder).stdout)["cost"] == pytest.approx(0.2)
 
 
+def test_a_kind_may_be_in_any_letter_case(folder):
+    (folder / "home.toml").write_text(HOME.replace('"battery"', '"Battery"'))
+    assert json.loads(run_hemsd(*PLAN, "--json", cwd=folder).stdout)["cost"] == pytest.approx(0.2)
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
