@@ -45,7 +45,10 @@ class Progress:
         """With the default gaps: within 0.02 or 1%."""
         if self.best is None:
             return False
-        wider = max(4 / 3 * self.absolute_gap, 2.5 * self.relative_gap * self._scale(self.best))
+        # Where earnings cancel costs, their sum hides how much is at stake. Penalties would overstate it.
+        turnover = float(np.abs(self.reference[0] * self.best.x).sum())
+        scale = max(self._scale(self.best), min(turnover, abs(self.bound)))
+        wider = max(4 / 3 * self.absolute_gap, 2.5 * self.relative_gap * scale)
         return self.best.objective - self.bound <= wider
 
     def _scale(self, point: Point) -> float:
