@@ -41,9 +41,13 @@ class Series:
         return len(self.values)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Series) and all(
-            np.array_equal(getattr(self, column), getattr(other, column))
-            for column in ("starts", "ends", "values")
+        return (
+            isinstance(other, Series)
+            and len(self) == len(other)
+            and all(
+                np.array_equal(getattr(self, column), getattr(other, column))
+                for column in ("starts", "ends", "values")
+            )
         )
 
     @property
@@ -82,7 +86,8 @@ class Series:
         if not len(self):
             return newer
         gaps = np.flatnonzero(newer.starts[1:] > newer.ends[:-1])
-        pieces = [self.cut(end=newer.start), newer, self.cut(start=newer.end)]
+        appends = newer.start >= self.end
+        pieces = [self, newer] if appends else [self.cut(end=newer.start), newer, self.cut(start=newer.end)]
         pieces += [self.cut(newer.ends[gap], newer.starts[gap + 1]) for gap in gaps]
         starts = np.concatenate([piece.starts for piece in pieces])
         order = np.argsort(starts, kind="stable") if len(gaps) else slice(None)

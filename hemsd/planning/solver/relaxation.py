@@ -14,6 +14,8 @@ from hemsd.planning.solver.program import Indices, Program, Rows
 from hemsd.planning.solver.task import SolveError
 
 Status = highspy.HighsModelStatus
+# Without the modelling layer and its callbacks, which take as long to set up as a small LP takes to solve.
+_Highs = getattr(highspy, "_Highs", highspy.Highs)
 
 SETUP_PIVOTS = 40
 """What a solve costs before its first pivot."""
@@ -33,7 +35,7 @@ class Point:
 
 
 def new_highs(program: Program, lower: Floats, upper: Floats) -> Any:
-    highs = highspy.Highs()
+    highs = _Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     rows = program.rows
@@ -66,6 +68,13 @@ def run(highs: Any, deadline: float) -> Any:
     return highs.getModelStatus()
 
 
+def _firsts(numbers: Indices, limit: int) -> Indices:
+    """Where each of the numbers under `limit` first occurs, in the order of the numbers."""
+    places = np.full(limit, len(numbers), np.int32)
+    np.minimum.at(places, numbers, np.arange(len(numbers), dtype=np.int32))
+    return places[places < len(numbers)]
+
+
 def _first_basis(program: Program) -> Any:
     """Lets each equation determine its roomiest new variable, such as a store's level in that slot.
 
@@ -73,17 +82,17 @@ def _first_basis(program: Program) -> Any:
     """
     rows = program.rows
     entry = np.flatnonzero((rows.lower == rows.upper)[rows.row])
-    entry = entry[np.unique(rows.column[entry], return_index=True)[1]]
+    entry = entry[_firsts(rows.column[entry], len(program.cost))]
     column = rows.column[entry]
     room = np.abs(rows.value[entry]) * (program.upper - program.lower)[column]
     costs = np.sort(np.abs(program.cost[program.cost != 0]))
     is_penalty = np.abs(program.cost[column]) > 100 * (costs[len(costs) * 3 // 4] if len(costs) else 0)
     usable = (room > 0) & ~program.is_integer[column] & ~is_penalty
     entry = entry[usable][np.argsort(-room[usable], kind="stable")]
-    pivot_rows, first = np.unique(rows.row[entry], return_index=True)
+    entry = entry[_firsts(rows.row[entry], len(rows))]
     at_bound, basic = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
     columns, slacks = [at_bound] * len(program.cost), [basic] * len(rows)
-    for row, pivot in zip(pivot_rows.tolist(), rows.column[entry[first]].tolist(), strict=True):
+    for row, pivot in zip(rows.row[entry].tolist(), rows.column[entry].tolist(), strict=True):
         columns[pivot], slacks[row] = basic, at_bound
     basis = highspy.HighsBasis()
     basis.col_status, basis.row_status, basis.valid, basis.alien = columns, slacks, True, False

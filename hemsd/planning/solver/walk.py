@@ -5,7 +5,7 @@ result. This one knows the few nodes that linear models are made of, and leaves 
 and writes the variables' slots directly, as their properties cost more than all the rest.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -29,45 +29,45 @@ from hemsd.planning.solver.task import SolveError
 _NUMBERS = frozenset({float, int, np.float64})
 
 
-def _collector(variables: list[Any], factors: list[float]) -> Callable[[Iterable[Any], float], float]:
-    """A function that appends the terms of `scale * sum(nodes)` to the lists and returns its constant."""
-    add_variable, add_factor = variables.append, factors.append
+def _collect(nodes: Iterable[Any], scale: float, variables: list[Any], factors: list[float]) -> float:
+    """Appends the terms of `scale * sum(nodes)` to the lists, and returns its constant."""
+    constant = 0.0
+    for node in nodes:
+        kind = type(node)
+        if kind is MonomialTermExpression:
+            factor, variable = node.args
+            variables.append(variable)
+            factors.append(scale * (factor if type(factor) in _NUMBERS else value(factor)))
+        elif kind is VarData:
+            variables.append(node)
+            factors.append(scale)
+        elif kind in _NUMBERS:
+            constant += scale * node
+        elif kind is LinearExpression or kind is SumExpression:
+            constant += _collect(node.args, scale, variables, factors)
+        elif not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
+            constant += scale * value(node)
+        elif node.is_variable_type():
+            variables.append(node)
+            factors.append(scale)
+        else:
+            inner, factor = _opened(node)
+            constant += _collect(inner, scale * factor, variables, factors)
+    return constant
 
-    def collect(nodes: Iterable[Any], scale: float) -> float:
-        constant = 0.0
-        for node in nodes:
-            kind = type(node)
-            if kind is MonomialTermExpression:
-                factor, variable = node.args
-                add_variable(variable)
-                add_factor(scale * (factor if type(factor) in _NUMBERS else value(factor)))
-            elif kind is VarData:
-                add_variable(node)
-                add_factor(scale)
-            elif kind is LinearExpression or kind is SumExpression:
-                constant += collect(node.args, scale)
-            elif kind in _NUMBERS:
-                constant += scale * node
-            elif kind is NegationExpression:
-                constant += collect(node.args, -scale)
-            elif kind is ProductExpression and type(node.args[0]) in _NUMBERS:
-                constant += collect(node.args[1:], scale * node.args[0])
-            elif kind is ProductExpression and type(node.args[1]) in _NUMBERS:
-                constant += collect(node.args[:1], scale * node.args[1])
-            elif kind is DivisionExpression and type(node.args[1]) in _NUMBERS:
-                constant += collect(node.args[:1], scale / node.args[1])
-            elif not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
-                constant += scale * value(node)
-            elif node.is_variable_type():
-                add_variable(node)
-                add_factor(scale)
-            elif node.is_named_expression_type():
-                constant += collect(node.args, scale)
-            else:
-                constant += collect(_linear_terms(node), scale)
-        return constant
 
-    return collect
+def _opened(node: Any) -> tuple[Sequence[Any], float]:
+    """An expression as the nodes of a sum, and a factor on them all."""
+    kind, args = type(node), node.args
+    if kind is NegationExpression:
+        return args, -1.0
+    if kind is ProductExpression and type(args[0]) in _NUMBERS:
+        return args[1:], args[0]
+    if kind is ProductExpression and type(args[1]) in _NUMBERS:
+        return args[:1], args[1]
+    if kind is DivisionExpression and type(args[1]) in _NUMBERS:
+        return args[:1], 1 / args[1]
+    return args if node.is_named_expression_type() else _linear_terms(node), 1.0
 
 
 def _linear_terms(node: Any) -> list[Any]:
@@ -125,7 +125,7 @@ class Walk:
 
     def columns(self, variables: Iterable[Any]) -> Indices:
         try:
-            return np.fromiter(map(self._column.__getitem__, map(id, variables)), np.int32)
+            return np.array(list(map(self._column.__getitem__, map(id, variables))), np.int32)
         except KeyError:
             raise SolveError("a variable is used that belongs to no active block of the model") from None
 
@@ -137,7 +137,7 @@ class Walk:
         """An expression's coefficient on each column, and its constant."""
         variables: list[Any] = []
         factors: list[float] = []
-        constant = _collector(variables, factors)([expression], 1.0)
+        constant = _collect([expression], 1.0, variables, factors)
         summed = np.bincount(self.columns(variables), np.array(factors, float), len(self.variables))
         return summed.astype(float, copy=False), float(constant)
 
@@ -174,7 +174,12 @@ class Walk:
     def _rows(self) -> Rows:
         variables: list[Any] = []
         factors: list[float] = []
-        collect = _collector(variables, factors)
+
+        def collect(side: Any, scale: float) -> float:
+            return _collect(
+                side.args if type(side) is LinearExpression else (side,), scale, variables, factors
+            )
+
         lower, upper, ends = [], [], [0]
         for constraint in self.constraints:
             relation = constraint._expr
@@ -183,17 +188,17 @@ class Walk:
                 left, right = relation.args
                 # The sign of a row, and so of its dual, is that of Pyomo's `body`.
                 if type(right) in _NUMBERS:
-                    high = right - collect((left,), 1.0)
+                    high = right - collect(left, 1.0)
                     low = high if kind is EqualityExpression else -np.inf
                 elif type(left) in _NUMBERS:
-                    low = left - collect((right,), 1.0)
+                    low = left - collect(right, 1.0)
                     high = low if kind is EqualityExpression else np.inf
                 else:
-                    high = -collect((left,), 1.0) - collect((right,), -1.0)
+                    high = -collect(left, 1.0) - collect(right, -1.0)
                     low = high if kind is EqualityExpression else -np.inf
             else:
                 low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-                constant = collect((body,), 1.0)
+                constant = collect(body, 1.0)
                 low = (-np.inf if low is None else low) - constant
                 high = (np.inf if high is None else high) - constant
             lower.append(low)
