@@ -74,10 +74,14 @@ class TemperatureWatch:
     frozen: set[str] = field(default_factory=set)
     """Those of the doubted that the model can no longer stand in for."""
     _repeated: dict[str, _Repeated] = field(default_factory=dict)
+    _least_doubt_k: dict[str, float] = field(default_factory=dict)
 
     def believed_c(self, name: str, temp_c: float, estimate_c: float | None, now: float) -> float | None:
         last = self._repeated.get(name)
         if last is None or temp_c != last.temp_c:
+            if last and name in self.doubted and abs(temp_c - last.temp_c) < abs(last.unseen_k) / 2:
+                # The sensor was right and the model wrong, so the model must go further next time.
+                self._least_doubt_k[name] = min(2 * abs(last.unseen_k), _FROZEN_K)
             step_k = min(last.step_k, abs(temp_c - last.temp_c)) if last else _COARSEST_K
             self._repeated[name] = _Repeated(temp_c, now, max(step_k, _FINEST_K))
             self.doubted.discard(name)
@@ -87,7 +91,7 @@ class TemperatureWatch:
             return None if name in self.frozen else temp_c
         last.unseen_k = estimate_c - temp_c + (0.0 if name in self.doubted else last.unseen_k)
         last.least_k, last.most_k = min(last.least_k, last.unseen_k), max(last.most_k, last.unseen_k)
-        if last.most_k - last.least_k <= 2 * last.step_k:
+        if last.most_k - last.least_k <= max(2 * last.step_k, self._least_doubt_k.get(name, 0.0)):
             return temp_c
         self.doubted.add(name)
         if now - last.since >= _FROZEN_S and last.most_k - last.least_k > _FROZEN_K:

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from hemsd.control.controller import Controller
+from hemsd.control.frozen import TemperatureWatch
 from hemsd.control.memory import Memory
 from hemsd.core.errors import InputError
 from hemsd.core.times import DAY, HOUR, MINUTE
@@ -99,6 +100,16 @@ def test_a_sensor_that_stands_through_a_bath_is_stood_in_for_by_the_model():
     for _ in range(30):
         live.hear(MINUTE, tank={"temp_c": 52, "power_kw": 0})
     assert live.holding["tank"].on
+
+
+def test_a_model_that_was_wrong_about_a_standing_sensor_is_slower_to_overrule_it():
+    watch = TemperatureWatch()
+    for now, temp_c in enumerate((21.1, 21.0)):
+        watch.believed_c("room", temp_c, temp_c, now)
+    assert watch.believed_c("room", 21.0, 20.3, HOUR) == approx(20.3)
+    assert watch.believed_c("room", 21.1, 20.3, 2 * HOUR) == 21.1
+    assert watch.believed_c("room", 21.1, 20.3, 3 * HOUR) == 21.1
+    assert watch.believed_c("room", 21.1, 20.3, 4 * HOUR) == approx(19.5)
 
 
 def test_a_tank_that_a_limit_holds_under_its_band_is_reported_before_any_plan_knows():
