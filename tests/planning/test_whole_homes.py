@@ -3,15 +3,18 @@
 import os
 
 import pyomo.core as pyo
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from pyomo.contrib.appsi.base import TerminationCondition
 from pyomo.contrib.appsi.solvers import Highs
 from pytest import approx
 
+import hemsd
 from hemsd.devices.registry import KINDS
 from hemsd.planning.assembly import assemble
 from hemsd.planning.finishing import finish
 from tests.strategies.home import LARGE, SMALL, cases
+from tests.support import ROOT
 from tests.support.planning import plan_home, situation_of
 
 HOMES = int(os.environ.get("HEMSD_HOMES", 40))
@@ -63,3 +66,10 @@ def test_a_small_home_s_plan_is_as_good_as_a_plain_exact_solve(case):
     noise = 1e-4 + 1e-6 * abs(best)
     assert plan["bound"] - noise <= best <= plan["objective"] + noise
     assert plan["objective"] == approx(best, abs=max(0.02, 0.005 * abs(plan["cost"])) + noise)
+
+
+@pytest.mark.parametrize("start", ["2017-07-10T15:40", "2017-07-11T01:40", "2017-07-11T13:30"])
+def test_the_full_house_comes_within_one_percent_without_the_slow_search(start, monkeypatch):
+    monkeypatch.setattr("hemsd.planning.solver.search.branch", None)
+    plan = hemsd.plan(ROOT / "config" / "dutra.toml", at=start)
+    assert plan["objective"] - plan["bound"] <= 0.01 * plan["bound"]

@@ -72,7 +72,7 @@ class Search:
             self.relaxation.deadline = deadline
         # Only HiGHS can branch on counts, which is what settles a few tempting pairs.
         steps = (
-            (self._prove, self._repair_unless_done, self._improve)
+            (self._repair_unless_done, self._prove, self._improve)
             if 0 < self.relaxation.tempting.sum() <= FEW_PAIRS
             else (self._repair, self._explore, self._prove, self._improve)
         )
