@@ -16,6 +16,11 @@ class _Power:
     at: float
 
 
+def _what_both_allow(reported_kw: float, expected_kw: float) -> float:
+    """Neither an old report nor an unanswered command shows that work is being done."""
+    return sorted((reported_kw, expected_kw, 0.0))[1]
+
+
 class Senses:
     def __init__(self, controlled: list[str], settings: ControlSettings) -> None:
         self._controlled, self._settings = controlled, settings
@@ -64,7 +69,7 @@ class Senses:
     def expect(self, name: str, power_kw: float | None, now: float) -> None:
         """What a device was told to draw; None once it is on its own control."""
         if power_kw is None:
-            self._expected.pop(name, None)
+            self._forget_command(name)
         elif name not in self._expected or self._expected[name].kw != power_kw:
             self._expected[name] = _Power(power_kw, now)
             self._unanswered.setdefault(name, now)
@@ -83,8 +88,7 @@ class Senses:
             return expected.kw if expected else reported
         if now - self._unanswered.get(name, now) < _ANSWER_S:
             return reported
-        # Only what both allow is counted: neither an old report nor a command shows that work is done.
-        return sorted((reported, expected.kw, 0.0))[1]
+        return _what_both_allow(reported, expected.kw)
 
     def uncontrolled_kw(self, now: float) -> float | None:
         """The meter less the controlled devices, as of the meter's last reading."""
@@ -99,9 +103,15 @@ class Senses:
 
     def forget_commands(self) -> None:
         """For when every reading to come is of one instant, so that nothing needs guessing."""
-        self._expected.clear()
+        for name in list(self._expected):
+            self._forget_command(name)
         self._believed.clear()
-        self._unanswered.clear()
+
+    def _forget_command(self, name: str) -> None:
+        """A report from before the command does not come back into force."""
+        expected, reported = self._expected.pop(name, None), self._reported.get(name)
+        if self._unanswered.pop(name, None) is not None and expected and reported:
+            reported.kw = _what_both_allow(reported.kw, expected.kw)
 
     def _split_meter(self, now: float) -> None:
         rest = self._reported[GRID].kw - sum(self.power_kw(name, now) or 0.0 for name in self._controlled)

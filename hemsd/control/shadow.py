@@ -86,7 +86,7 @@ class Shadow:
 
     def _elapse(self, name: str, power_kw: float, moment: Moment, step: Step) -> float:
         device, real_kw, before = moment.devices[name], step.power_kw[name], step.moment.states[name]
-        state = device.elapse(moment.states[name], power_kw, moment)
+        state = device.rehearse(moment.states[name], power_kw, moment)
         self._keep(name, state)
         key = _level(before)
         if key is None or _level(step.after[name]) != key:

@@ -42,7 +42,7 @@ def plan_by_rules(situation: Situation) -> Plan:
         )
         for name, device in home.devices.items():
             before = states[name]
-            states[name] = device.elapse(before, balance.power_kw[name], moment)
+            states[name] = device.rehearse(before, balance.power_kw[name], moment)
             tally.add(name, device.missed(before, states[name], moment), moment)
             powers[name].append(balance.power_kw[name])
             for key, number in device.columns(states[name]).items():

@@ -125,14 +125,17 @@ def test_a_coarse_sensor_that_stands_for_hours_is_not_frozen():
     assert not live.holding["tank"].release and "frozen:tank" not in live.troubles()
 
 
-def test_a_load_that_falls_silent_as_it_is_switched_off_is_not_credited_with_its_last_power():
+@pytest.mark.parametrize("released", [False, True])
+def test_a_load_that_falls_silent_as_it_is_switched_off_is_not_credited_with_its_last_power(released):
     live = Live(POOL.replace("24:00", "04:00"), prices=(0.1, 0.3, 0.3, 0.3)).plan()
     for _ in range(20):
         live.hear(30, pool=2)
     live.event(id="cut", kind="import_limit", limit_kw=1)
     assert not live.plan().holding["pool"].on
-    for _ in range(28):
+    for step in range(28):
         live.hear(30)
+        if released and step == 2:
+            live.controller.memory.asked_mode = "watch"
     assert live.controller.household.energy_kwh["pool"] == approx(2 * 10.5 / 60, abs=0.02)
 
 
@@ -148,6 +151,16 @@ def test_f17_a_plug_that_freezes_on_the_power_of_a_run_does_not_start_another():
     for _ in range(320):
         live.hear(30, washer=1)
     assert starts_of("washer", live) == 1 and not live.holding["washer"].on
+
+
+def test_f17_a_late_reading_before_a_crash_is_not_taken_for_a_new_run():
+    live = Live(WASHER).plan()
+    while not live.controller.household.states["washer"].runs_done:
+        live.hear(30, washer=float(bool(live.holding["washer"].on)) * (live.now % 3600 < 600))
+    memory = Memory.model_validate_json(live.controller.snapshot().model_dump_json())
+    memory.running_kw["washer"], live.now = 1.0, live.now + 3 * MINUTE
+    live.controller = Controller(live.controller.home, live.now, None, memory, live.controller.signals)
+    assert not live.plan().holding["washer"].on
 
 
 @pytest.mark.parametrize(("used_kwh", "down_h", "runs"), [(0.17, 1, 0), (0.002, 1, 1), (0.17, 25, 1)])

@@ -66,8 +66,6 @@ class Appliance(ApplianceSettings):
     def elapse(self, state: ApplianceState, power_kw: float, moment: Moment) -> ApplianceState:
         if state.running_since is None:
             state = self.settled(state, moment.now, moment.site.zone)
-            if self._is_first_span(power_kw, moment):
-                state = state.begun(moment.now)
         elif is_live(moment) and (state.power_kw or 0.0) > STANDBY_KW:
             if state.is_paused(moment.now - GRACE_S) and power_kw > STARTED_SHARE * self.cycle.peak_kw:
                 state = state.resumed(moment.now)
@@ -75,6 +73,11 @@ class Appliance(ApplianceSettings):
                 # Real programmes overrun. Cutting the power now would leave wet dishes.
                 state = state.changed(drew_at=moment.end + GRACE_S / 10)
         return self.settled(state, moment.end, moment.site.zone)
+
+    def rehearse(self, state: ApplianceState, power_kw: float, moment: Moment) -> ApplianceState:
+        if state.running_since is None and self._is_first_span(power_kw, moment):
+            state = self.settled(state, moment.now, moment.site.zone).begun(moment.now)
+        return self.elapse(state, power_kw, moment)
 
     def _started_by_hand(self, state: ApplianceState, power_kw: float, moment: Moment) -> bool:
         rested = state.running_since is None and moment.now > (state.finished_at or 0.0) + 2 * GRACE_S
@@ -95,7 +98,6 @@ class Appliance(ApplianceSettings):
         )
 
     def _is_first_span(self, power_kw: float, moment: Moment) -> bool:
-        """A plan made by rules sends no commands: there, a start shows only in its power."""
         if is_live(moment):
             return False
         first_kw = max(_TOKEN_KW, self.cycle.kwh_between(0, moment.span_s) / moment.hours)

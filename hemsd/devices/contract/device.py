@@ -109,6 +109,10 @@ class Device(Settings, Generic[S]):
         """The state after `moment.span_s` at a mean power: progress, and an estimate until it reports."""
         return state
 
+    def rehearse(self, state: S, power_kw: float, moment: Moment) -> S:
+        """`elapse` for a course that is only imagined, where no command or reading tells of a start."""
+        return self.elapse(state, power_kw, moment)
+
     def ask(self, state: S, request: Request, moment: Moment) -> S:
         """The state after one of `requests`, or after "clear"."""
         if request.kind != "clear":

@@ -64,7 +64,7 @@ def lived(
             if planned := {key: round(values[t], 4) for key, values in temperatures[name].items()}:
                 state = device.observe(before, planned, after)
             else:
-                state = device.elapse(before, round(schedule.power_kw[t], 7), during)
+                state = device.rehearse(before, round(schedule.power_kw[t], 7), during)
             if miss := device.missed(before, state, during):
                 missed[f"{miss[1]} {miss[2]}"] += miss[0]  # type: ignore[assignment]
             states[name] = state
