@@ -117,7 +117,8 @@ class Demo:
             ) // _TALLY_EVERY_S and end < script.end:
                 self._narrator.say(f"So far: {self._tally()}")
         await self.service.daemon.catch_up()
-        self._narrator.say(f"After {(self.clock.now() - script.start) / DAY:.3g} days: {self._tally()}")
+        days = f"{(self.clock.now() - script.start) / DAY:.3g}"
+        self._narrator.say(f"After {days} day{'s' * (days != '1')}: {self._tally()}")
         self._narrator.say(f"Left in store, with hemsd and with rules: {self._stores()}")
 
     async def _echo(self, timeout_s: float = _ECHO_S) -> bool:
