@@ -44,6 +44,11 @@ class SteppedClock(Clock):
         return False
 
 
+def is_past(now: float, last_record: float) -> bool:
+    """Whether a clock was never set, or is behind what hemsd last recorded."""
+    return now < max(PLAUSIBLE, last_record - MINUTE)
+
+
 class ClockWatch:
     """Tells the controller of jumps, and says when the time cannot be right."""
 
@@ -56,7 +61,7 @@ class ClockWatch:
         return self._doubted_at is not None
 
     def _is_past(self) -> bool:
-        return self._clock.now() < max(PLAUSIBLE, self._controller.memory.clock - MINUTE)
+        return is_past(self._clock.now(), self._controller.memory.clock)
 
     def check(self) -> str | None:
         """The problem to show."""

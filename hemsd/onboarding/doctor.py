@@ -16,7 +16,7 @@ from hemsd.core.errors import InputError, quoted
 from hemsd.core.series import Series
 from hemsd.core.times import DAY, iso
 from hemsd.core.validation import suggestion
-from hemsd.daemon.clock import PLAUSIBLE
+from hemsd.daemon.clock import is_past
 from hemsd.datafiles import read_text
 from hemsd.home.file import HomeFile
 from hemsd.links.drivers.link import DriverLink
@@ -185,7 +185,7 @@ def _embedded(home: HomeFile) -> MqttSettings:
 
 def _of_clock(now: float, stored_at: float) -> Finding:
     remedy = "turn on time synchronisation: sudo timedatectl set-ntp true"
-    if now < max(PLAUSIBLE, stored_at - 60):
+    if is_past(now, stored_at):
         return Finding("clock", "fault", f"shows {iso(now)[:16]} UTC, which is in the past", remedy)
     if program := shutil.which("timedatectl"):
         with suppress(subprocess.SubprocessError, OSError):
