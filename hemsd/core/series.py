@@ -41,13 +41,9 @@ class Series:
         return len(self.values)
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Series)
-            and len(self) == len(other)
-            and all(
-                np.array_equal(getattr(self, column), getattr(other, column))
-                for column in ("starts", "ends", "values")
-            )
+        return isinstance(other, Series) and all(
+            np.array_equal(getattr(self, column), getattr(other, column))
+            for column in ("starts", "ends", "values")
         )
 
     @property

@@ -117,8 +117,6 @@ class Tariff(Settings):
         elif self.carbon:
             flows.steering += _priced(flows.import_kw, self.carbon.per_kwh(outlook), grid)
         money = _priced(flows.import_kw, buy, grid) + _priced(flows.export_kw, -sell, grid)
-        if not (self._demand_charges or self.blocks or self.levels or self.net_metering):
-            return money
         b.parts, b.rows = pyo.VarList(), pyo.ConstraintList()
         for index, charge in enumerate(self._demand_charges):
             money += charge.build(b, flows, billing.peak(index), calendar)

@@ -68,13 +68,6 @@ def run(highs: Any, deadline: float) -> Any:
     return highs.getModelStatus()
 
 
-def _firsts(numbers: Indices, limit: int) -> Indices:
-    """Where each of the numbers under `limit` first occurs, in the order of the numbers."""
-    places = np.full(limit, len(numbers), np.int32)
-    np.minimum.at(places, numbers, np.arange(len(numbers), dtype=np.int32))
-    return places[places < len(numbers)]
-
-
 def _first_basis(program: Program) -> Any:
     """Lets each equation determine its roomiest new variable, such as a store's level in that slot.
 
@@ -82,14 +75,14 @@ def _first_basis(program: Program) -> Any:
     """
     rows = program.rows
     entry = np.flatnonzero((rows.lower == rows.upper)[rows.row])
-    entry = entry[_firsts(rows.column[entry], len(program.cost))]
+    entry = entry[np.unique(rows.column[entry], return_index=True)[1]]
     column = rows.column[entry]
     room = np.abs(rows.value[entry]) * (program.upper - program.lower)[column]
     costs = np.sort(np.abs(program.cost[program.cost != 0]))
     is_penalty = np.abs(program.cost[column]) > 100 * (costs[len(costs) * 3 // 4] if len(costs) else 0)
     usable = (room > 0) & ~program.is_integer[column] & ~is_penalty
     entry = entry[usable][np.argsort(-room[usable], kind="stable")]
-    entry = entry[_firsts(rows.row[entry], len(rows))]
+    entry = entry[np.unique(rows.row[entry], return_index=True)[1]]
     at_bound, basic = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
     columns, slacks = [at_bound] * len(program.cost), [basic] * len(rows)
     for row, pivot in zip(rows.row[entry].tolist(), rows.column[entry].tolist(), strict=True):

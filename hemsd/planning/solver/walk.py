@@ -125,7 +125,7 @@ class Walk:
 
     def columns(self, variables: Iterable[Any]) -> Indices:
         try:
-            return np.array(list(map(self._column.__getitem__, map(id, variables))), np.int32)
+            return np.fromiter(map(self._column.__getitem__, map(id, variables)), np.int32)
         except KeyError:
             raise SolveError("a variable is used that belongs to no active block of the model") from None
 
